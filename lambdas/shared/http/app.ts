@@ -1,0 +1,162 @@
+import { type Context, Hono } from 'hono';
+import { bodyLimit } from 'hono/body-limit';
+import type * as z from 'zod';
+import type { Config } from '../config/schema.ts';
+import { Refusal } from '../errors.ts';
+import { log } from '../log.ts';
+import { describeIssues } from '../nostr/schemas.ts';
+import type { Table } from '../storage/table.ts';
+import { tryJson } from '../text/json.ts';
+import { oneLine } from '../text/quote.ts';
+import { formatSize, MB } from '../text/size.ts';
+import { errorResponse } from './errors.ts';
+import { spendToken, verifyToken } from './nip98.ts';
+import { limitRate } from './rate-limit.ts';
+import {
+  type Caller,
+  type Handlers,
+  type JsonAnswer,
+  listRoutes,
+  type Routes,
+  type RouteSpec,
+  type SignedBy,
+} from './routes.ts';
+
+const MAX_BODY_BYTES = MB;
+const MAX_PROBLEMS = 10;
+
+export const CORS = {
+  methods: ['GET', 'HEAD', 'PUT', 'POST', 'DELETE', 'OPTIONS'],
+  requestHeaders: ['Authorization', 'Content-Type', 'If-None-Match'],
+  exposedHeaders: ['ETag', 'Retry-After'],
+  maxAgeSeconds: 86_400,
+};
+
+export interface AppEnv {
+  Bindings: Caller;
+  Variables: { route?: string };
+}
+export type App = Hono<AppEnv>;
+
+export interface HttpDependencies {
+  readonly config: Config;
+  /** Needed only where a route is signed or rate-limited. */
+  readonly tables?: { readonly guards: Table };
+}
+
+/** An app with no routes yet: CORS, JSON errors, the body limit and one log line for each request. */
+export function createApp(): App {
+  const app = new Hono<AppEnv>({ strict: false });
+  app.use(async (context, next) => {
+    const started = Date.now();
+    await next();
+    const { headers, status } = context.res;
+    headers.set('Access-Control-Allow-Origin', '*');
+    headers.set('Access-Control-Expose-Headers', CORS.exposedHeaders.join(', '));
+    headers.set('X-Content-Type-Options', 'nosniff');
+    if (!headers.has('Cache-Control')) headers.set('Cache-Control', 'no-store');
+    // The route's pattern, not the path: a path can hold an invite code or a mistaken nsec.
+    log.info('request', {
+      route: context.get('route') ?? context.req.method,
+      status,
+      ms: Date.now() - started,
+    });
+  });
+  app.options('*', (context) =>
+    context.body(null, 204, {
+      'Access-Control-Allow-Methods': CORS.methods.join(', '),
+      'Access-Control-Allow-Headers': [...CORS.requestHeaders, '*'].join(', '),
+      'Access-Control-Max-Age': String(CORS.maxAgeSeconds),
+    }),
+  );
+  const tooLarge = new Refusal(
+    413,
+    'body_too_large',
+    `A request body may be at most ${formatSize(MAX_BODY_BYTES)}.`,
+    { Connection: 'close' },
+  );
+  app.on(
+    ['PUT', 'POST', 'DELETE'],
+    '*',
+    bodyLimit({ maxSize: MAX_BODY_BYTES, onError: () => errorResponse(tooLarge) }),
+  );
+  app.notFound(() =>
+    errorResponse(new Refusal(404, 'no_such_route', 'There is no such route; /api/openapi.json lists them.')),
+  );
+  app.onError(errorResponse);
+  return app;
+}
+
+function validate(schema: z.ZodType | undefined, value: unknown): unknown {
+  const result = schema?.safeParse(value);
+  if (!result?.error) return result?.data;
+  const problems = describeIssues(result.error);
+  const more = problems.length > MAX_PROBLEMS ? [`and ${problems.length - MAX_PROBLEMS} more`] : [];
+  throw new Refusal(
+    400,
+    'bad_request',
+    [...problems.slice(0, MAX_PROBLEMS).map((text) => oneLine(text, 300)), ...more].join('; '),
+  );
+}
+
+function parseBody(bytes: Uint8Array): unknown {
+  const value = bytes.length === 0 ? {} : tryJson(new TextDecoder().decode(bytes));
+  if (value === undefined) throw new Refusal(400, 'bad_request', 'The request body is not valid JSON.');
+  return value;
+}
+
+async function admit(
+  context: Context<AppEnv>,
+  spec: RouteSpec,
+  bytes: Uint8Array,
+  { config, tables }: HttpDependencies,
+): Promise<SignedBy | undefined> {
+  const token =
+    spec.access === 'anyone' ? undefined : await verifyToken(context.req.raw, bytes, context.env.origins);
+  const signer = token && { pubkey: token.pubkey, isAdmin: config.admins.includes(token.pubkey) };
+  if (spec.access === 'admin' && !signer?.isAdmin) {
+    throw new Refusal(403, 'admins_only', 'Only an admin may do this; sign with a key that is in "admins".');
+  }
+  if (spec.rateLimit && !signer?.isAdmin)
+    await limitRate(tables!.guards, spec.rateLimit, context.env.address, config.rate_limit_per_minute);
+  if (token && !['GET', 'HEAD'].includes(context.req.method)) await spendToken(tables!.guards, token);
+  return signer;
+}
+
+/** Puts each declared route behind its signature check, rate limit and schemas. */
+export function mountRoutes<Declared extends Routes>(
+  app: App,
+  dependencies: HttpDependencies,
+  routes: Declared,
+  handlers: Handlers<Declared>,
+): App {
+  const methodsByPattern = new Map<string, string[]>();
+  for (const { id, method, path, spec } of listRoutes(routes)) {
+    const pattern = path.replace(/\{(\w+)\}/g, ':$1');
+    methodsByPattern.set(pattern, [...(methodsByPattern.get(pattern) ?? []), method]);
+    const handle = handlers[id] as (request: object) => Promise<JsonAnswer<unknown> | Response>;
+    app.on(method, pattern, async (context) => {
+      context.set('route', id);
+      const bytes = new Uint8Array(method === 'GET' ? [] : await context.req.arrayBuffer());
+      const answer = await handle({
+        signer: await admit(context, spec, bytes, dependencies),
+        params: validate(spec.params, context.req.param()),
+        query: validate(spec.query, context.req.query()),
+        body: spec.body && validate(spec.body, parseBody(bytes)),
+        header: (name: string) => context.req.header(name),
+      });
+      if ('body' in answer) return answer;
+      return Response.json(answer.json, {
+        status: answer.status ?? spec.statuses?.[0] ?? 200,
+        headers: answer.headers,
+      });
+    });
+  }
+  for (const [pattern, methods] of methodsByPattern) {
+    const Allow = methods.join(', ');
+    app.all(pattern, () =>
+      errorResponse(new Refusal(405, 'wrong_method', `This route takes ${Allow}.`, { Allow })),
+    );
+  }
+  return app;
+}

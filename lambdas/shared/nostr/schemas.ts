@@ -1,0 +1,37 @@
+import * as z from 'zod';
+import { InputError } from '../errors.ts';
+import { unique } from '../lists.ts';
+import { parseKey } from './keys.ts';
+import { parseName } from './names.ts';
+import { parseRelayUrl } from './relay-urls.ts';
+
+export const MAX_RELAY_HINTS = 20;
+
+/** A string that a parser normalises; the parser's refusal becomes the schema's message. */
+export function parsedString<T>(parse: (text: string) => T): z.ZodType<T, string> {
+  return z.string().transform((text, context) => {
+    try {
+      return parse(text);
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      context.addIssue({ code: 'custom', message: error.message });
+      return z.NEVER;
+    }
+  });
+}
+
+export const keySchema = parsedString(parseKey).describe('A public key: hex, npub or nprofile');
+export const nameSchema = parsedString(parseName).describe('A NIP-05 name, in any letter case');
+export const relaySchema = parsedString(parseRelayUrl).describe('A ws:// or wss:// address');
+export const relayHintsSchema = z
+  .array(relaySchema)
+  .max(MAX_RELAY_HINTS)
+  .transform((urls) => unique(urls));
+export const keyParams = z.object({ key: keySchema });
+
+/** One sentence for each problem, naming the field. */
+export function describeIssues(error: z.ZodError): string[] {
+  return error.issues.map(({ path, message }) =>
+    path.length ? `${z.core.toDotPath(path)}: ${message}` : message,
+  );
+}

@@ -1,0 +1,93 @@
+import { mkdir, open, readdir, readFile, rename, rm, rmdir, stat } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { codeOf, inStore } from '../errors.ts';
+import { randomId } from '../hash.ts';
+import type { ObjectStore, StoredObject } from './objects.ts';
+
+const SAFE_KEY = /^\w[\w.!-]*(\/\w[\w.-]*)*$/;
+const UNFINISHED = '.unfinished';
+
+function unlessMissing(error: unknown): undefined {
+  if (codeOf(error) === 'ENOENT') return undefined;
+  throw error;
+}
+
+async function syncFolder(path: string): Promise<void> {
+  // Windows cannot open a folder, and needs no such step.
+  if (process.platform === 'win32') return;
+  const folder = await open(path, 'r');
+  await folder.sync().finally(() => folder.close());
+}
+
+/**
+ * Objects as files. Whoever opens a folder must hold its lock.
+ * `durable` waits for the disk, so that a power cut cannot undo a write; a cache can do without.
+ */
+export async function openFolderStore(root: string, { durable }: { durable: boolean }): Promise<ObjectStore> {
+  await inStore(root, async () => {
+    await rm(join(root, UNFINISHED), { recursive: true, force: true });
+    await mkdir(join(root, UNFINISHED), { recursive: true });
+  });
+
+  function pathOf(key: string): string {
+    if (!SAFE_KEY.test(key)) throw new Error('not an object key');
+    return join(root, key);
+  }
+
+  async function write(path: string, body: Uint8Array): Promise<void> {
+    const temporary = join(root, UNFINISHED, randomId());
+    try {
+      const file = await open(temporary, 'wx');
+      await file
+        .writeFile(body)
+        .then(() => (durable ? file.sync() : undefined))
+        .finally(() => file.close());
+      // A delete may remove the empty folder between the two steps.
+      for (let attempt = 1; ; attempt++) {
+        try {
+          await mkdir(dirname(path), { recursive: true });
+          await rename(temporary, path);
+          break;
+        } catch (error) {
+          if (codeOf(error) !== 'ENOENT' || attempt === 3) throw error;
+        }
+      }
+      if (durable) await syncFolder(dirname(path));
+    } catch (error) {
+      await rm(temporary, { force: true });
+      throw error;
+    }
+  }
+
+  async function* walk(prefix: string, after: string): AsyncGenerator<StoredObject, void> {
+    const entries = await inStore(root, () =>
+      readdir(join(root, prefix), { withFileTypes: true }).catch(unlessMissing),
+    );
+    const keys = (entries ?? [])
+      .filter(({ name }) => SAFE_KEY.test(name))
+      .map((entry) => prefix + entry.name + (entry.isDirectory() ? '/' : ''))
+      .sort();
+    for (const key of keys) {
+      if (key.endsWith('/')) {
+        if (key > after || after.startsWith(key)) yield* walk(key, after);
+      } else if (key > after) {
+        const info = await inStore(root, () => stat(join(root, key)).catch(unlessMissing));
+        if (info) yield { key, bytes: info.size, modified: Math.floor(info.mtimeMs) };
+      }
+    }
+  }
+
+  return {
+    get: (key) => inStore(root, () => readFile(pathOf(key)).catch(unlessMissing)),
+    put: (key, body) => inStore(root, () => write(pathOf(key), body)),
+    delete: (keys) =>
+      inStore(root, async () => {
+        for (const key of keys) await rm(pathOf(key), { force: true });
+        for (const folder of new Set(keys.map(dirname))) {
+          // Fails, as it should, for a folder that still holds something.
+          if (folder !== '.') await rmdir(pathOf(folder)).catch(() => undefined);
+        }
+      }),
+    list: (prefix, after = '') => walk(prefix, after),
+  };
+}
