@@ -1,0 +1,21 @@
+import { bundledConfig } from '../shared/aws/environment.ts';
+import { httpHandler } from '../shared/aws/http-handler.ts';
+import { queueFromEnvironment } from '../shared/aws/queues.ts';
+import { tablesFromEnvironment } from '../shared/aws/tables.ts';
+import { createApp, mountRoutes } from '../shared/http/app.ts';
+import { createDialer } from '../shared/net/dialer.ts';
+import { profileHandlers } from './api.ts';
+import type { ProfileDependencies } from './cache.ts';
+import { profileRoutes } from './routes.ts';
+
+const config = bundledConfig();
+const dependencies: ProfileDependencies = {
+  config,
+  tables: tablesFromEnvironment('profiles', 'guards'),
+  queues: { refresh: queueFromEnvironment('refresh') },
+  dialer: createDialer(config.network),
+};
+
+export const handler = httpHandler(
+  mountRoutes(createApp(), dependencies, profileRoutes, profileHandlers(dependencies)),
+);
