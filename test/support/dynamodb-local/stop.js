@@ -1,0 +1,3 @@
+export default function stop() {
+  globalThis.dynamoDbLocal.kill();
+}
