@@ -35,7 +35,7 @@ export function adviceFor(output: string): string | undefined {
 async function runCdk(words: string[], configFlag: string | undefined): Promise<boolean> {
   const configPath = findConfig(configFlag);
   const cdk = createRequire(import.meta.url).resolve('aws-cdk/bin/cdk');
-  const app = `"${process.execPath}" "${builtPath('cdk-app.js')}"`;
+  const app = `node "${builtPath('cdk-app.js')}"`;
   const child = spawn(process.execPath, [cdk, '--app', app, '--no-notices', ...words], {
     stdio: ['inherit', 'inherit', 'pipe'],
     env: {

@@ -41,6 +41,14 @@ function cleanCell(cell: string): string {
     .trim();
 }
 
+/** A comma inside an address is no separator. */
+function splitRelays(cell: string): string[] {
+  return cell
+    .replace(/^\[|"\]$/g, '')
+    .split(/[\s"]+|[,;|](?=wss?:|[\s"]|$)/i)
+    .filter((part) => part && part !== ']');
+}
+
 function split(text: string, delimiter: string, lineCount?: number): Line[] {
   const lines: Line[] = [];
   try {
@@ -70,9 +78,9 @@ function headedLayout(lines: Line[]): Layout | undefined {
     );
     const keysIn = (column: number): number => lines.filter((line) => isKey(line.cells[column])).length;
     const [key] = [...headers.keys()]
-      .filter((column) => KEY_HEADER.test(headers[column]!) || keysIn(column) > 0)
+      .filter((column) => column !== name && (KEY_HEADER.test(headers[column]!) || keysIn(column) > 0))
       .sort((a, b) => keysIn(b) - keysIn(a));
-    if (name !== undefined && key !== undefined && key !== name) {
+    if (name !== undefined && key !== undefined) {
       return {
         start: position + 1,
         name,
@@ -141,6 +149,6 @@ export function sheetRows(saved: string): WrittenRow[] {
       // An unquoted list of relays spills over into more cells.
       relays: cells
         .filter((cell, column) => layout.relays.includes(column) || (column >= width && /^wss?:/i.test(cell)))
-        .flatMap((cell) => cell.split(/[\s,;|"]+|^\[|\]$/).filter(Boolean)),
+        .flatMap(splitRelays),
     }));
 }

@@ -13,7 +13,7 @@ export function parseRelayUrl(text: string): string {
   if (url && (url.username || url.password || holdsSecret(trimmed))) {
     throw new InputError('a relay address must not hold a password or a secret key');
   }
-  if (!url || !/^wss?:$/.test(url.protocol)) {
+  if (!url || !/^wss?:$/.test(url.protocol) || !/^[\w.:[\]-]+$/.test(url.host)) {
     throw new InputError(
       `${quote(text)} is not a relay address; write one like wss://relay.example.com, in at most ${MAX_URL_LENGTH} characters`,
     );
