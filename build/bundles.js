@@ -37,6 +37,12 @@ export async function bundleFunction(name, { entry, carries }) {
     // The SDK's ES modules can be tree-shaken, and its CommonJS cannot.
     mainFields: ['module', 'main'],
     external: ['sharp'],
+    // Both spare winston code that it would load at every cold start and never use.
+    define: { 'process.env.NODE_ENV': '"production"' },
+    alias: {
+      'readable-stream': './build/node-streams.cjs',
+      'readable-stream/lib/_stream_writable.js': './build/node-writable.cjs',
+    },
     banner: {
       js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
     },

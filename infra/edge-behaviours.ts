@@ -3,7 +3,7 @@ import * as cloudfront from 'aws-cdk-lib/aws-cloudfront';
 import { Construct } from 'constructs';
 import { allRoutes } from '../lambdas/manifest.ts';
 import type { Config } from '../lambdas/shared/config/schema.ts';
-import { CORS } from '../lambdas/shared/http/app.ts';
+import { CORS } from '../lambdas/shared/http/answers.ts';
 import { type EdgeCache, listRoutes } from '../lambdas/shared/http/routes.ts';
 import { unique } from '../lambdas/shared/lists.ts';
 import { IDENTIFY_VIEWER, NORMALISE_PICTURE } from './edge-functions.ts';

@@ -33,7 +33,7 @@ export async function openDataFolder(folder: string): Promise<DataFolder> {
     throw new InputError(`a newer Roost wrote ${folder}; upgrade to open it`);
   }
   await level.put('version', LAYOUT_VERSION);
-  const database = await openDatabase(join(folder, 'tables'));
+  const database = openDatabase(join(folder, 'tables'));
   return {
     database,
     tables: await openTables(database.client),

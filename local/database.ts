@@ -1,10 +1,5 @@
-import { once } from 'node:events';
-import { mkdtemp, rm } from 'node:fs/promises';
-import { Agent } from 'node:http';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
-import dynalite from 'dynalite';
+import { openDynalite } from './dynalite.ts';
 
 // The SDK's notice about its future releases is nothing that an operator can act on.
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
@@ -23,30 +18,21 @@ export interface Database {
   close(this: void): Promise<void>;
 }
 
-/**
- * Embedded dynalite, in a folder or in memory. It checks no credentials, so it listens on a socket that
- * only this user can open, and never on a port.
- */
-export async function openDatabase(path?: string): Promise<Database> {
-  const folder = await mkdtemp(join(tmpdir(), 'roost-'));
-  const socketPath = join(process.platform === 'win32' ? '\\\\?\\pipe' : '', folder, 'db');
-  const server = dynalite({ path, createTableMs: 0 });
-  // A connection that the server closed while idle would fail the request that reuses it.
-  server.keepAliveTimeout = 0;
-  await once(server.listen(socketPath), 'listening');
-  const httpAgent = new Agent({ keepAlive: true, maxSockets: 32, ...{ socketPath } });
+/** The SDK's own client, answered within this process. In a folder, or in memory. */
+export function openDatabase(path?: string): Database {
+  const dynalite = openDynalite(path);
   const client = new DynamoDBClient({
     ...LOCAL_CLIENT,
     endpoint: 'http://localhost',
-    requestHandler: { httpAgent, socketAcquisitionWarningTimeout: 2 ** 30 },
-  });
-  return {
-    client,
-    async close() {
-      httpAgent.destroy();
-      server.closeAllConnections();
-      await new Promise((resolve) => server.close(resolve));
-      await rm(folder, { recursive: true, force: true });
+    cacheMiddleware: true,
+    signer: { sign: (request) => Promise.resolve(request) },
+    requestHandler: {
+      async handle({ headers, body }: { headers: Record<string, string>; body: string | Uint8Array }) {
+        const operation = headers['x-amz-target']!.split('.')[1]!;
+        const answer = await dynalite.call(operation, JSON.parse(Buffer.from(body).toString()));
+        return { response: { ...answer, headers: {}, body: Buffer.from(JSON.stringify(answer.body)) } };
+      },
     },
-  };
+  });
+  return { client, close: dynalite.close };
 }

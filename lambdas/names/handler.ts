@@ -1,12 +1,12 @@
 import { bundledConfig } from '../shared/aws/environment.ts';
-import { httpHandler } from '../shared/aws/http-handler.ts';
+import { withShortcut } from '../shared/aws/http-handler.ts';
 import { tablesFromEnvironment } from '../shared/aws/tables.ts';
-import { createApp, mountRoutes } from '../shared/http/app.ts';
-import { nameHandlers } from './api.ts';
-import { nameRoutes } from './routes.ts';
+import { lookUpName } from './lookup.ts';
 
 const dependencies = { config: bundledConfig(), tables: tablesFromEnvironment('names', 'members', 'guards') };
 
-export const handler = httpHandler(
-  mountRoutes(createApp(), dependencies, nameRoutes, nameHandlers(dependencies)),
+export const handler = withShortcut(
+  'GET /.well-known/nostr.json',
+  (query) => lookUpName(dependencies, query.get('name') ?? undefined),
+  async () => (await import('./app.ts')).namesApp(dependencies),
 );

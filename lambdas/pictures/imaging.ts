@@ -3,10 +3,10 @@ import sharp, { type Metadata, type Sharp } from 'sharp';
 import type { Config } from '../shared/config/schema.ts';
 import { messageOf } from '../shared/errors.ts';
 import { oneLine } from '../shared/text/quote.ts';
-import { MB } from '../shared/text/size.ts';
+import { KB, MB } from '../shared/text/size.ts';
 import { SECOND } from '../shared/time.ts';
 import { LARGEST_SIZE } from './options.ts';
-import { MAX_ANSWER_BYTES, type Rendition } from './renditions.ts';
+import { chooseObject, MAX_ANSWER_BYTES, type Rendition, type Wish } from './renditions.ts';
 import { type ImageType, sniffType, Unusable } from './sniffing.ts';
 
 const MAX_PIXELS = 50_000_000;
@@ -14,18 +14,26 @@ const MAX_SVG_BYTES = MB;
 const MAX_MASTER_SIDE = 2048;
 const MAX_FRAMES = 60;
 const MAX_MOTION_SIDE = 256;
+/** A JPEG within both is no larger than a master made from it would be, or not by much. */
+const OWN_MASTER_BYTES = 150 * KB;
+const OWN_MASTER_PIXELS = 1024 * 1024;
 const STEP_SECONDS = 4;
 
 // Every input is new, so libvips's cache would only hold memory.
 sharp.cache(false);
 
-export interface Masters {
-  /** Upright, sRGB, without metadata, and large enough for every rendition. */
-  readonly master: Buffer;
-  readonly motion?: Buffer;
+export interface Drawing {
+  /** `master`, perhaps `motion` and `original`, and the rendition that was wished for. */
+  readonly objects: Map<string, Buffer>;
   readonly transparent: boolean;
   /** Set if the download may be served as it is. */
   readonly originalType?: ImageType;
+}
+
+interface Still {
+  /** Large enough for every rendition. */
+  readonly master: Buffer;
+  readonly transparent: boolean;
 }
 
 function open(bytes: Buffer, pages = 1): Sharp {
@@ -50,22 +58,21 @@ function hasTransparentPixel(rgba: Buffer): boolean {
   return false;
 }
 
-async function makeStill(
-  bytes: Buffer,
-  metadata: Metadata,
-  config: Config,
-): Promise<Pick<Masters, 'master' | 'transparent'>> {
+async function makeStill(bytes: Buffer, metadata: Metadata, config: Config): Promise<Still> {
   const { width, height } = metadata.autoOrient;
   const [short, long] = [Math.min(width, height), Math.max(width, height)];
   const needed = Math.max(LARGEST_SIZE / short, config.max_image_size / long);
   const scale = Math.min(needed, MAX_MASTER_SIDE / long, metadata.format === 'svg' ? Infinity : 1);
   const [masterWidth, masterHeight] = [width, height].map((side) => Math.max(1, Math.round(side * scale)));
+  // The cheaper kernel is a little softer, which the second reduction to a rendition hides.
   const image = open(bytes)
     .autoOrient()
-    .resize(masterWidth, masterHeight, { fit: 'fill' })
+    .resize(masterWidth, masterHeight, { fit: 'fill', kernel: 'linear' })
     .toColourspace('srgb');
+  // Drawings keep their sharp colour edges; photographs have none to lose.
+  const chromaSubsampling = metadata.format === 'jpeg' ? '4:2:0' : '4:4:4';
   const asJpeg = (opaque: Sharp): Promise<Buffer> =>
-    opaque.jpeg({ quality: 92, chromaSubsampling: '4:4:4', optimiseCoding: false }).toBuffer();
+    opaque.jpeg({ quality: 92, chromaSubsampling, optimiseCoding: false }).toBuffer();
   if (!metadata.hasAlpha) return { master: await asJpeg(image), transparent: false };
 
   const { data, info } = await image.ensureAlpha().raw().toBuffer({ resolveWithObject: true });
@@ -92,7 +99,42 @@ async function makeMotion(
   return inTime(motion.toBuffer()).catch(() => undefined);
 }
 
-export async function makeMasters(bytes: Buffer, config: Config): Promise<Masters> {
+async function drawObjects(
+  bytes: Buffer,
+  metadata: Metadata,
+  config: Config,
+  wish: Wish,
+  originalType?: ImageType,
+): Promise<Still & { more: Record<string, Buffer | undefined> }> {
+  const forJpeg = chooseObject(config, wish, { transparent: false, originalType, objects: {} });
+  // A JPEG decodes cheaply at a reduced size, so its first rendition need not wait for the master.
+  if (metadata.format === 'jpeg' && forJpeg.rendition) {
+    const isOwnMaster =
+      bytes.length <= OWN_MASTER_BYTES && metadata.width * metadata.height <= OWN_MASTER_PIXELS;
+    const [still, cut] = await Promise.all([
+      isOwnMaster ? { master: bytes, transparent: false } : makeStill(bytes, metadata, config),
+      cutRendition(bytes, forJpeg.rendition),
+    ]);
+    return { ...still, more: { [forJpeg.name]: cut } };
+  }
+  const [still, motion] = await Promise.all([
+    inTime(makeStill(bytes, metadata, config)),
+    makeMotion(bytes, metadata),
+  ]);
+  const { name, rendition } = chooseObject(config, wish, {
+    ...still,
+    originalType,
+    objects: motion ? { motion: motion.length } : {},
+  });
+  // One rendition's failure is for the request that wants it to report; the picture itself is good.
+  const cut =
+    rendition &&
+    (await cutRendition(rendition.animated ? motion! : still.master, rendition).catch(() => undefined));
+  return { ...still, more: { motion, [name]: cut } };
+}
+
+/** Makes from a download all that the cache keeps of it. */
+export async function drawPicture(bytes: Buffer, config: Config, wish: Wish): Promise<Drawing> {
   const type = sniffType(bytes);
   if (type === 'svg' && bytes.length > MAX_SVG_BYTES)
     throw new Unusable('too_large', 'An SVG picture may be at most 1 MB.');
@@ -105,13 +147,16 @@ export async function makeMasters(bytes: Buffer, config: Config): Promise<Master
         `The picture is ${metadata.width} × ${metadata.height}, over the limit of 50 megapixels.`,
       );
     }
-    const [still, motion] = await Promise.all([
-      inTime(makeStill(bytes, metadata, config)),
-      makeMotion(bytes, metadata),
-    ]);
     const asItIs =
       !config.resize_images && type !== 'svg' && type !== 'tiff' && bytes.length <= MAX_ANSWER_BYTES;
-    return { ...still, motion, originalType: asItIs ? type : undefined };
+    const originalType = asItIs ? type : undefined;
+    const { master, transparent, more } = await drawObjects(bytes, metadata, config, wish, originalType);
+    const made = Object.entries({ master, ...more, original: asItIs && bytes });
+    return {
+      transparent,
+      originalType,
+      objects: new Map(made.filter((entry): entry is [string, Buffer] => !!entry[1])),
+    };
   } catch (error) {
     if (error instanceof Unusable) throw error;
     throw new Unusable('bad_image', `The picture could not be read: ${oneLine(messageOf(error))}`);
@@ -123,10 +168,12 @@ export async function cutRendition(
   { size, fit, format, quality, animated }: Rendition,
 ): Promise<Buffer> {
   const side = animated ? Math.min(size, MAX_MOTION_SIDE) : size;
-  const image = open(master, animated ? -1 : 1).resize(side, side, {
-    fit,
-    withoutEnlargement: fit === 'inside',
-  });
+  const image = open(master, animated ? -1 : 1)
+    .autoOrient()
+    .resize(side, side, {
+      fit,
+      withoutEnlargement: fit === 'inside',
+    });
   const encoders = {
     webp: () => image.webp({ quality, effort: animated ? 0 : 2 }),
     jpeg: () => image.flatten({ background: 'white' }).jpeg({ quality }),

@@ -62,7 +62,7 @@ export function renditionName({ size, fit, format, quality, animated }: Renditio
 export function chooseObject(
   config: Config,
   wish: Wish,
-  picture: StoredPicture,
+  picture: Pick<StoredPicture, 'transparent' | 'originalType' | 'objects'>,
 ): { name: string; type: string; rendition?: Rendition } {
   if (!config.resize_images && picture.originalType && !wish.square && !wish.format) {
     return { name: 'original', type: `image/${picture.originalType}` };

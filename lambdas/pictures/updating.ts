@@ -18,7 +18,7 @@ import {
   type PictureState,
   type StoredPicture,
 } from './records.ts';
-import { chooseObject, type Wish } from './renditions.ts';
+import type { Wish } from './renditions.ts';
 import { Unusable } from './sniffing.ts';
 
 /** Covers the relays (5 s), the download (8 s) and drawing. */
@@ -54,32 +54,15 @@ async function fetchPicture(
 ): Promise<StoredPicture> {
   const [bytes, imaging] = await Promise.all([downloadPicture(dialer, address), import('./imaging.ts')]);
   countMetric('PictureDownloads', 1);
-  const { master, motion, transparent, originalType } = await draw(() => imaging.makeMasters(bytes, config));
-  const objects = new Map([['master', master]]);
-  if (motion) objects.set('motion', motion);
-  if (originalType) objects.set('original', bytes);
-  const facts = {
+  const { objects, ...facts } = await draw(() => imaging.drawPicture(bytes, config, wish));
+  const picture: StoredPicture = {
+    ...facts,
     generation: randomId(),
     source,
     digest: sha256Hex(bytes).slice(0, 16),
     fetchedAt: Date.now(),
-    transparent,
-    originalType,
-  };
-  const describe = (): StoredPicture => ({
-    ...facts,
     objects: Object.fromEntries([...objects].map(([name, body]) => [name, body.length])),
-  });
-
-  const { name, rendition } = chooseObject(config, wish, describe());
-  // One rendition's failure is for the request that wants it to report; the picture itself is good.
-  const cut =
-    rendition &&
-    (await draw(() => imaging.cutRendition(rendition.animated ? motion! : master, rendition)).catch(
-      () => undefined,
-    ));
-  if (cut) objects.set(name, cut);
-  const picture = describe();
+  };
   await allFinished(
     [...objects].map(([name, body]) => buckets.pictures.put(objectKey(pubkey, picture, name), body)),
   );

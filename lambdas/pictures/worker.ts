@@ -12,6 +12,8 @@ import { updatePicture } from './updating.ts';
 
 /** Fewer than Node's four threads, which visitors' pictures and file reads also need. */
 const DRAWINGS_AT_ONCE = 2;
+/** Batches take turns at the relays, so the first one's downloads start while the others are looked up. */
+const BATCH_LOOKUPS_AT_ONCE = 2;
 
 /**
  * Handles the `refresh` and `warm` queues. `sharers` is the number of processes among which
@@ -24,16 +26,16 @@ export function pictureWorker(
   const concurrency = Math.max(1, Math.floor(dependencies.config.max_concurrent / sharers));
   const downloads = { refresh: pLimit(concurrency), warm: pLimit(concurrency) };
   const drawing = pLimit(DRAWINGS_AT_ONCE);
+  const lookups = {
+    refresh: pLimit(concurrency),
+    warm: pLimit(Math.min(concurrency, BATCH_LOOKUPS_AT_ONCE)),
+  };
 
   return async (message, { deadline, signal }) => {
     if (message.type === 'purge') return void (await continuePurge(dependencies, message, deadline));
     const { type, keys } = message;
-    const profiles = await readProfiles(
-      dependencies,
-      keys,
-      [KIND.profile],
-      inBackground(type === 'refresh' ? 'all' : 'stale', concurrency),
-    );
+    const reading = inBackground(type === 'refresh' ? 'all' : 'stale', concurrency);
+    const profiles = await lookups[type](readProfiles, dependencies, keys, [KIND.profile], reading);
     const records = await dependencies.tables.pictures.getMany<KeyedRecord>(keys.map(recordKey));
     const postponed: string[] = [];
 

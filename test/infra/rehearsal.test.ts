@@ -111,7 +111,12 @@ test('names', async () => {
   await ok(`DELETE /api/invites/${code}`, { as: admin });
   expect((await ok('/api/names?limit=9', { as: admin })).json.names).toHaveLength(2);
   expect((await ok('/api/me', { as: alice })).json.member).toBe(true);
-  expect((await ok('/.well-known/nostr.json?name=classic')).json.names).toEqual({ classic: carol.pubkey });
+  const [got, head] = [
+    await ok('/.well-known/nostr.json?name=classic'),
+    await ok('HEAD /.well-known/nostr.json?name=classic'),
+  ];
+  // GET takes a shortcut past the router, and HEAD does not.
+  expect([got.json.names, got.headers]).toEqual([{ classic: carol.pubkey }, head.headers]);
 });
 
 test('profiles', async () => {

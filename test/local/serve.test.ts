@@ -22,10 +22,7 @@ test('names, pictures and archives outlast kill -9, and Ctrl-C stops it cleanly'
     ...alice.notes(20),
     alice.profile({ picture: host.add(await plain().png().toBuffer()) }),
   ]);
-  const place = workplace(
-    { admins: [admin.npub], upstream_relays: [relay.url], archive_keys: [alice.npub] },
-    { TMPDIR: workplace().folder },
-  );
+  const place = workplace({ admins: [admin.npub], upstream_relays: [relay.url], archive_keys: [alice.npub] });
   const archived = async ({ call }) => (await call(`/api/archives/${alice.npub}`, { as: alice })).json.events;
   const first = await serve(place);
   await first.call('PUT /api/names/alice', { as: admin, body: { pubkey: alice.npub } });

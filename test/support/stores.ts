@@ -10,7 +10,7 @@ import { afterwards, temporaryFolder } from './clean-up.ts';
 export async function startTables() {
   const endpoint = process.env.ROOST_TEST_DYNAMODB;
   const client = endpoint && new DynamoDBClient({ ...LOCAL_CLIENT, endpoint });
-  const database = client ? { client, close: () => client.destroy() } : await openDatabase();
+  const database = client ? { client, close: () => client.destroy() } : openDatabase();
   afterwards(database.close);
   return { client: database.client, tables: await openTables(database.client, `${randomId()}-`) };
 }

@@ -113,7 +113,7 @@ test('a profile full of markup stays text, and its javascript: website is no lin
 });
 
 test('an unknown name, a secret key and a server that is down are explained', async () => {
-  const { page, click, fill, see } = await (await start()).open('/?q=nobody');
+  const { page, fill, see } = await (await start()).open('/?q=nobody');
   await see('Nobody has that name');
   await fill('Name or public key', alice.nsec);
   await page.getByLabel('Name or public key').press('Enter');

@@ -46,7 +46,8 @@ export function AdminNames({ api }: { api: Api }): JSX.Element {
               loading="lazy"
             />
             <div class="grow">
-              <strong>{name}</strong> <span class="muted">{shortKey(pubkey)}</span>
+              <strong>{name}</strong>
+              <div class="muted">{shortKey(pubkey)}</div>
             </div>
             {pinned ? (
               <span class="muted">In the config</span>

@@ -3,7 +3,8 @@ import type { Answer, Api } from '../api.ts';
 /** Fetches every segment, and hands the browser one JSON Lines file. Returns the number of events. */
 export async function downloadArchive(api: Api, key: string): Promise<number> {
   const parts: Blob[] = [];
-  let [events, cursor]: [number, string | undefined] = [0, undefined];
+  let events: number;
+  let cursor: string | undefined;
   do {
     const page: Answer<'GET /api/archives/{key}/events'> = await api('GET /api/archives/{key}/events', {
       params: { key },

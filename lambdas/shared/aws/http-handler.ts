@@ -1,5 +1,8 @@
 import type { APIGatewayProxyEventV2, APIGatewayProxyStructuredResultV2, Context } from 'aws-lambda';
+import { DEFAULT_HEADERS, logAnswer } from '../http/answers.ts';
 import type { App } from '../http/app.ts';
+import { errorAnswer } from '../http/errors.ts';
+import type { JsonAnswer, RouteId } from '../http/routes.ts';
 import { withRequestId } from '../log.ts';
 import { HEADERS } from '../resources.ts';
 
@@ -50,4 +53,34 @@ export function httpHandler(app: App): HttpHandler {
         isBase64Encoded: true,
       };
     });
+}
+
+/**
+ * Answers one public route by itself, and loads the app only for the others. The router, the schemas and
+ * Node's own Request would be a third of that route's cold start.
+ */
+export function withShortcut(
+  route: RouteId,
+  answer: (query: URLSearchParams) => Promise<JsonAnswer<unknown>>,
+  loadApp: () => Promise<App>,
+): HttpHandler {
+  let others: HttpHandler | undefined;
+  return async (event, context) => {
+    if (`${event.requestContext.http.method} ${event.rawPath}` !== route)
+      return (others ??= httpHandler(await loadApp()))(event, context);
+    return withRequestId(context.awsRequestId, async () => {
+      const started = Date.now();
+      const {
+        json,
+        status = 200,
+        headers,
+      } = await answer(new URLSearchParams(event.rawQueryString)).catch(errorAnswer);
+      logAnswer(route, status, started);
+      return {
+        statusCode: status,
+        headers: { ...DEFAULT_HEADERS, 'Content-Type': 'application/json', ...headers },
+        body: JSON.stringify(json),
+      };
+    });
+  };
 }

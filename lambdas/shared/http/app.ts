@@ -3,12 +3,12 @@ import { bodyLimit } from 'hono/body-limit';
 import type * as z from 'zod';
 import type { Config } from '../config/schema.ts';
 import { Refusal } from '../errors.ts';
-import { log } from '../log.ts';
 import { describeIssues } from '../nostr/schemas.ts';
 import type { Table } from '../storage/table.ts';
 import { tryJson } from '../text/json.ts';
 import { oneLine } from '../text/quote.ts';
 import { formatSize, MB } from '../text/size.ts';
+import { CORS, DEFAULT_HEADERS, logAnswer } from './answers.ts';
 import { errorResponse } from './errors.ts';
 import { spendToken, verifyToken } from './nip98.ts';
 import { limitRate } from './rate-limit.ts';
@@ -24,13 +24,6 @@ import {
 
 const MAX_BODY_BYTES = MB;
 const MAX_PROBLEMS = 10;
-
-export const CORS = {
-  methods: ['GET', 'HEAD', 'PUT', 'POST', 'DELETE', 'OPTIONS'],
-  requestHeaders: ['Authorization', 'Content-Type', 'If-None-Match'],
-  exposedHeaders: ['ETag', 'Retry-After'],
-  maxAgeSeconds: 86_400,
-};
 
 export interface AppEnv {
   Bindings: Caller;
@@ -51,16 +44,9 @@ export function createApp(): App {
     const started = Date.now();
     await next();
     const { headers, status } = context.res;
-    headers.set('Access-Control-Allow-Origin', '*');
-    headers.set('Access-Control-Expose-Headers', CORS.exposedHeaders.join(', '));
-    headers.set('X-Content-Type-Options', 'nosniff');
-    if (!headers.has('Cache-Control')) headers.set('Cache-Control', 'no-store');
-    // The route's pattern, not the path: a path can hold an invite code or a mistaken nsec.
-    log.info('request', {
-      route: context.get('route') ?? context.req.method,
-      status,
-      ms: Date.now() - started,
-    });
+    for (const [name, value] of Object.entries(DEFAULT_HEADERS))
+      if (!headers.has(name)) headers.set(name, value);
+    logAnswer(context.get('route') ?? context.req.method, status, started);
   });
   app.options('*', (context) =>
     context.body(null, 204, {

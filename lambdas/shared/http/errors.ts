@@ -1,6 +1,7 @@
 import { InputError, messageOf, Refusal, StoreError } from '../errors.ts';
 import { log } from '../log.ts';
 import { hideSecrets } from '../text/quote.ts';
+import type { JsonAnswer } from './routes.ts';
 
 /** The answer for any failure. What went wrong inside is logged, not sent. */
 export function toRefusal(error: unknown): Refusal {
@@ -14,7 +15,12 @@ export function toRefusal(error: unknown): Refusal {
     : new Refusal(500, 'internal_error', "Something went wrong; the operator's log has the cause.");
 }
 
-export function errorResponse(error: unknown): Response {
+export function errorAnswer(error: unknown): Required<JsonAnswer<object>> {
   const { status, code, message, headers } = toRefusal(error);
-  return Response.json({ error: code, message: hideSecrets(message) }, { status, headers });
+  return { json: { error: code, message: hideSecrets(message) }, status, headers };
+}
+
+export function errorResponse(error: unknown): Response {
+  const { json, ...options } = errorAnswer(error);
+  return Response.json(json, options);
 }

@@ -151,7 +151,7 @@ export function createDialer(network: Network, resolve: Resolver = systemResolve
         maxPayload: MAX_FRAME_BYTES,
         // A frame of bad UTF-8 is junk to skip, not a reason to hang up.
         skipUTF8Validation: true,
-      } as WebSocket.ClientOptions);
+      });
       const terminate = (): void => socket.terminate();
       deadline.addEventListener('abort', terminate);
       signal?.addEventListener('abort', terminate);

@@ -1,4 +1,6 @@
 import * as z from 'zod';
+// Reached through `z.core`, it would pull all of zod's locales into each bundle.
+import { toDotPath } from 'zod/v4/core';
 import { InputError } from '../errors.ts';
 import { unique } from '../lists.ts';
 import { parseKey } from './keys.ts';
@@ -31,7 +33,5 @@ export const keyParams = z.object({ key: keySchema });
 
 /** One sentence for each problem, naming the field. */
 export function describeIssues(error: z.ZodError): string[] {
-  return error.issues.map(({ path, message }) =>
-    path.length ? `${z.core.toDotPath(path)}: ${message}` : message,
-  );
+  return error.issues.map(({ path, message }) => (path.length ? `${toDotPath(path)}: ${message}` : message));
 }

@@ -42,14 +42,14 @@ export async function openFolderStore(root: string, { durable }: { durable: bool
         .writeFile(body)
         .then(() => (durable ? file.sync() : undefined))
         .finally(() => file.close());
-      // A delete may remove the empty folder between the two steps.
+      // The folder may be new, or a delete may have just removed it as empty.
       for (let attempt = 1; ; attempt++) {
         try {
-          await mkdir(dirname(path), { recursive: true });
+          if (attempt > 1) await mkdir(dirname(path), { recursive: true });
           await rename(temporary, path);
           break;
         } catch (error) {
-          if (codeOf(error) !== 'ENOENT' || attempt === 3) throw error;
+          if (codeOf(error) !== 'ENOENT' || attempt === 4) throw error;
         }
       }
       if (durable) await syncFolder(dirname(path));

@@ -1,0 +1,38 @@
+// `npm run bench` runs every row; `npm run bench -- collect pictures` runs the groups that are named.
+import { cpus, totalmem } from 'node:os';
+import { log } from '../lambdas/shared/log.ts';
+import { cleanUp } from '../test/support/clean-up.ts';
+import { bills } from './rows/bills.js';
+import { archive, collect } from './rows/collecting.js';
+import { load } from './rows/load.js';
+import { coldStart, lookUp } from './rows/names.js';
+import { cached, sweep, transform, warm } from './rows/pictures.js';
+
+const GROUPS = {
+  collect,
+  archive,
+  transform,
+  cached,
+  warm,
+  'cold-start': coldStart,
+  'look-up': lookUp,
+  sweep,
+  load,
+  bills,
+};
+
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(GROUPS);
+const unknown = chosen.filter((name) => !GROUPS[name]);
+if (unknown.length > 0)
+  throw new Error(`There is no group ${unknown}; choose from ${Object.keys(GROUPS).join(', ')}`);
+Object.assign(process.env, {
+  AWS_EC2_METADATA_DISABLED: 'true',
+  AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: 'true',
+});
+log.level = 'error';
+
+console.log(
+  `${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}\n`,
+);
+for (const name of chosen) await GROUPS[name]().finally(() => cleanUp('all'));
+process.exit();
