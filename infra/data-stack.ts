@@ -64,7 +64,7 @@ export class DataStack extends Stack {
   /** Not versioned, so that erasing an archive really erases it. */
   private addBucket(name: BucketName): Bucket {
     const bucket = new Bucket(this, `${constructId(name)}Bucket`, {
-      bucketName: bucketNameOf(this.config, name),
+      bucketName: bucketNameOf(this.config, name, this),
       blockPublicAccess: BlockPublicAccess.BLOCK_ALL,
       encryption: BucketEncryption.S3_MANAGED,
       enforceSSL: true,

@@ -1,4 +1,4 @@
-import { Aws } from 'aws-cdk-lib';
+import { Aws, type Stack } from 'aws-cdk-lib';
 import type { Config } from '../lambdas/shared/config/schema.ts';
 import type { BucketName, TableName } from '../lambdas/shared/resources.ts';
 
@@ -8,8 +8,9 @@ export function tableNameOf({ stack_name }: Config, table: TableName): string {
   return `${stack_name}-${table}`;
 }
 
-export function bucketNameOf({ stack_name }: Config, bucket: BucketName): string {
-  return `${stack_name.toLowerCase()}-${bucket}-${Aws.ACCOUNT_ID}-${Aws.REGION}`;
+/** Plain text once the account and region are known: CloudFormation imports nothing by a computed name. */
+export function bucketNameOf({ stack_name }: Config, bucket: BucketName, { account, region }: Stack): string {
+  return `${stack_name.toLowerCase()}-${bucket}-${account}-${region}`;
 }
 
 /** CloudFront's policies and functions, and dashboards, share one namespace across regions. */

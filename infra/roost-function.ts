@@ -89,8 +89,9 @@ export class RoostFunction extends Construct {
   }
 
   private useBucket(bucket: BucketName): string {
-    this.handler.addEnvironment(VARIABLES.bucket(bucket), bucketNameOf(this.config, bucket));
-    return `arn:${Aws.PARTITION}:s3:::${bucketNameOf(this.config, bucket)}`;
+    const name = bucketNameOf(this.config, bucket, Stack.of(this));
+    this.handler.addEnvironment(VARIABLES.bucket(bucket), name);
+    return `arn:${Aws.PARTITION}:s3:::${name}`;
   }
 
   private connectStores({ tables = {}, bucket }: FunctionSpec): void {
@@ -107,7 +108,10 @@ export class RoostFunction extends Construct {
     this.allow(['s3:GetObject', 's3:PutObject', 's3:DeleteObject'], [`${arn}/*`]);
     // Also what makes S3 answer 404, not 403, for a missing object.
     this.allow(['s3:ListBucket'], [arn]);
-    const shownArn = `arn:<AWS::Partition>:s3:::${this.config.stack_name.toLowerCase()}-${bucket}-<AWS::AccountId>-<AWS::Region>`;
+    const shownArn = arn
+      .replace(Aws.PARTITION, '<AWS::Partition>')
+      .replace(Aws.ACCOUNT_ID, '<AWS::AccountId>')
+      .replace(Aws.REGION, '<AWS::Region>');
     acknowledge(this, {
       [`IAM5[Resource::${shownArn}/*]`]:
         "Objects are named at run time, and the bucket holds only this feature's.",

@@ -29,7 +29,10 @@ export function openDatabase(path?: string): Database {
     requestHandler: {
       async handle({ headers, body }: { headers: Record<string, string>; body: string | Uint8Array }) {
         const operation = headers['x-amz-target']!.split('.')[1]!;
-        const answer = await dynalite.call(operation, JSON.parse(Buffer.from(body).toString()));
+        const answer = await dynalite.call(
+          operation,
+          JSON.parse(typeof body === 'string' ? body : new TextDecoder().decode(body)),
+        );
         return { response: { ...answer, headers: {}, body: Buffer.from(JSON.stringify(answer.body)) } };
       },
     },

@@ -71,6 +71,7 @@ async function runOnce(
     const isHealthy = relays.some((relay) => relay.complete) || goesOn || isAtQuota;
     const lastRun = { ...times(), new: added, complete, reason: stopped?.reason, relays };
     await lease.release({
+      requestedAt: undefined,
       lastStartedAt,
       lastRun,
       untidy: !isTidy,
@@ -88,7 +89,7 @@ async function runOnce(
       reason: "the run failed; the operator's log has the cause",
       relays: [],
     };
-    await lease.release({ lastRun }).catch(() => undefined);
+    await lease.release({ requestedAt: undefined, lastRun }).catch(() => undefined);
     if (!(error instanceof LeaseLost)) throw error;
   }
 }

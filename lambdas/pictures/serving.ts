@@ -79,8 +79,9 @@ async function readOrCut(
   if (!bytes) return undefined;
   const remember = async (): Promise<unknown> => {
     await bucket.put(objectKey(pubkey, picture, name), bytes);
+    // Many requests may cut one rendition at once. Only the first needs to record it.
     return changeRecord(dependencies, pubkey, (state) =>
-      state.picture?.generation === picture.generation
+      state.picture?.generation === picture.generation && state.picture.objects[name] !== bytes.length
         ? { ...state, picture: { ...picture, objects: { ...state.picture.objects, [name]: bytes.length } } }
         : undefined,
     );

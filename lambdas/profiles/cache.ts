@@ -195,8 +195,30 @@ export function needsRefresh({ stale, events }: Profile): boolean {
   return stale && Object.keys(events).length > 0;
 }
 
-/** Serves what is cached and refreshes it through the queue; waits for relays only when nothing is. */
-export async function visitProfiles(
+const visitsUnderWay = new WeakMap<Table, Map<string, Promise<Profile[]>>>();
+
+/**
+ * Serves what is cached and refreshes it through the queue; waits for relays only when nothing is.
+ * Equal visits at the same moment share one, so that a crowd opens one connection to each relay.
+ */
+export function visitProfiles(
+  dependencies: ProfileDependencies,
+  keys: string[],
+  kinds: ProfileKind[],
+): Promise<Profile[]> {
+  const { profiles } = dependencies.tables;
+  const visits = visitsUnderWay.get(profiles) ?? new Map<string, Promise<Profile[]>>();
+  visitsUnderWay.set(profiles, visits);
+  const id = [...keys, ...kinds].join();
+  if (!visits.has(id))
+    visits.set(
+      id,
+      visit(dependencies, keys, kinds).finally(() => visits.delete(id)),
+    );
+  return visits.get(id)!;
+}
+
+async function visit(
   dependencies: ProfileDependencies,
   keys: string[],
   kinds: ProfileKind[],

@@ -81,9 +81,16 @@ export async function saveAnswers(
   answers: Map<ProfileKind, NostrEvent | undefined>,
 ): Promise<ProfileRecord> {
   let replaced: StoredEvent[] = [];
-  const change = async (record: ProfileRecord | undefined): Promise<ProfileRecord> => {
+  const change = async (record: ProfileRecord | undefined): Promise<ProfileRecord | undefined> => {
     const slots = { ...record?.slots };
     replaced = [];
+    // Visitors who asked the relays at the same moment must not queue up to write the same thing.
+    const isSaved = ([kind, event]: [ProfileKind, NostrEvent | undefined]): boolean =>
+      !!slots[kind] &&
+      slots[kind].loaded !== before?.slots[kind]?.loaded &&
+      !slots[kind].reload &&
+      !(event && shouldStore(event, slots[kind]));
+    if ([...answers].every(isSaved)) return undefined;
     for (const [kind, event] of answers) {
       const old = slots[kind]?.event;
       const stored = event && shouldStore(event, slots[kind]) ? await storeContents(table, event) : old;

@@ -76,9 +76,10 @@ describe('the default deployment', () => {
       'PicturesTable2DA4A12E Roost-pictures slice,id',
       'ArchivesTable59D629FB Roost-archives pubkey',
     ]);
-    expect(
-      resourcesOf(data, 'S3::Bucket').map(({ id, BucketName }) => `${id} ${BucketName['Fn::Join'][1][0]}`),
-    ).toEqual(['PicturesBucketD39E9407 roost-pictures-', 'ArchivesBucket4C440830 roost-archives-']);
+    expect(resourcesOf(data, 'S3::Bucket').map(({ id, BucketName }) => `${id} ${BucketName}`)).toEqual([
+      'PicturesBucketD39E9407  roost-pictures-123456789012-us-east-1',
+      'ArchivesBucket4C440830  roost-archives-123456789012-us-east-1',
+    ]);
   });
 
   test('retains and protects every table and bucket', () => {

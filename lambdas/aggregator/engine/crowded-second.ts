@@ -14,10 +14,14 @@ export interface Crowd {
   readonly size: number;
 }
 
+/** The kind of number that an operator sets as a cap. */
+export function isRound(size: number): boolean {
+  return size >= 10 && (size % 10 === 0 || Number.isInteger(Math.log2(size)));
+}
+
 /** Whether a page that holds the oldest second and nothing else is worth a closer look. */
 export function looksCapped(source: Source, size: number): boolean {
-  const isRound = size >= 10 && (size % 10 === 0 || Number.isInteger(Math.log2(size)));
-  return size >= source.largestPage && (source.isCapped || isRound);
+  return size >= source.largestPage && (source.isCapped || isRound(size));
 }
 
 /** Whether the relay will send a page of more than `size` events, of any key. */

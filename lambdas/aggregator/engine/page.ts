@@ -23,6 +23,8 @@ export class Page implements Receiver {
   lackedRoom = false;
   /** The times, inside the filter's range, that rejected events claimed. They may have filled the page. */
   readonly junkTimes: number[] = [];
+  /** Events that would match, but for being newer than `until`. */
+  tooNew = 0;
   /** Before signatures are checked: a guess at the next page, so that it can be asked for meanwhile. */
   claimedOldest = Infinity;
   /** Those of the filter's `ids` that have not come. */
@@ -43,6 +45,8 @@ export class Page implements Receiver {
 
   receive(value: unknown, bytes: number): void {
     const event = readEvent(value);
+    if (event && event.created_at > (this.filter.until ?? Infinity))
+      this.tooNew += Number(matchFilter({ ...this.filter, until: undefined }, event));
     if (!event || !matchFilter(this.filter, event) || !this.isInRange(event.created_at))
       return this.reject(isObject(value) ? value : {});
     this.claimedOldest = Math.min(this.claimedOldest, event.created_at);

@@ -1,5 +1,5 @@
 import type { Filter } from 'nostr-tools/filter';
-import { type Crowd, looksCapped, readCrowdedSecond } from './crowded-second.ts';
+import { type Crowd, isRound, looksCapped, readCrowdedSecond } from './crowded-second.ts';
 import type { Page } from './page.ts';
 import type { Range } from './ranges.ts';
 import { type Answer, RelayFailure } from './session.ts';
@@ -110,7 +110,9 @@ class Pager {
    * The cursor after a page with no genuine event. Stored forgeries may have filled it, so step into
    * them; the median is not swayed by a few that claim to be ancient.
    */
-  private pastJunk({ junkTimes }: Page, hasMore: boolean): number {
+  private pastJunk({ junkTimes, tooNew }: Page, hasMore: boolean): number {
+    if (isRound(tooNew) && tooNew >= this.source.largestPage)
+      throw new RelayFailure('it ignores "until", so what lies behind its first page cannot be reached');
     const isFull = junkTimes.length >= Math.max(10, this.source.largestPage);
     const givesUp =
       junkTimes.length === 0 || ++this.junkPages > (isFull ? MAX_FULL_JUNK_PAGES : MAX_SHORT_JUNK_PAGES);
