@@ -39,10 +39,11 @@ async function askFor(
   for (;;) {
     const answer = await dialogue.ask(question);
     try {
-      if (answer) argument('the answer', () => check(answer));
+      if (answer) check(answer);
       return answer || undefined;
     } catch (error) {
-      if (!(error instanceof InputError) || !process.stdin.isTTY) throw error;
+      if (!(error instanceof InputError)) throw error;
+      if (!process.stdin.isTTY) throw new UsageError(error.message);
       say(error.message);
     }
   }

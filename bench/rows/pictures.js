@@ -124,15 +124,12 @@ async function itemsReadToEvict(count) {
   };
   await seedPictures(stores, count);
   let read = 0;
-  const counting = (next) => async (args) => {
-    const result = await next(args);
-    read +=
-      result.output.ScannedCount ??
-      Object.values(result.output.Responses ?? {})[0]?.length ??
-      Number(!!result.output.Item);
-    return result;
+  const send = client.send.bind(client);
+  client.send = async (command) => {
+    const output = await send(command);
+    read += output.ScannedCount ?? Object.values(output.Responses ?? {})[0]?.length ?? Number(!!output.Item);
+    return output;
   };
-  client.middlewareStack.add(counting, { step: 'initialize' });
   insist(
     (await sweepPictures(stores, Date.now() + 600_000)).evicted === 1000,
     'the sweep did not evict 1,000',

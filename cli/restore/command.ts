@@ -42,7 +42,9 @@ async function* selected(path: string, { lines }: Selection): AsyncGenerator<Nos
 function explain(path: string, { lines, leftOut, invalid }: Selection): void {
   const omitted = Object.entries(leftOut).flatMap(([why, count]) => (count > 0 ? [`${count} ${why}`] : []));
   if (lines.size === 0 && omitted.length === 0)
-    throw new InputError(`${path} holds no signed event; it should have one JSON event on each line`);
+    throw new InputError(
+      `${path} holds no signed event. It needs one unaltered event on each line, in UTF-8 or UTF-16; jq -c '.[]' makes that from a JSON array`,
+    );
   for (const line of invalid.slice(0, 20)) say(`${path}: line ${line} is not a valid signed event`);
   if (invalid.length > 20) say(`${path}: and ${counted(invalid.length - 20, 'more line')}`);
   say(

@@ -77,8 +77,8 @@ describe('the default deployment', () => {
       'ArchivesTable59D629FB Roost-archives pubkey',
     ]);
     expect(resourcesOf(data, 'S3::Bucket').map(({ id, BucketName }) => `${id} ${BucketName}`)).toEqual([
-      'PicturesBucketD39E9407  roost-pictures-123456789012-us-east-1',
-      'ArchivesBucket4C440830  roost-archives-123456789012-us-east-1',
+      'PicturesBucketD39E9407 roost-pictures-123456789012-us-east-1',
+      'ArchivesBucket4C440830 roost-archives-123456789012-us-east-1',
     ]);
   });
 

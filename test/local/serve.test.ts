@@ -58,6 +58,16 @@ test('a taken port and a locked folder are one-line errors', async () => {
   });
 });
 
+test.each(['/proc/roost', 'roost.config.json/data'])(
+  'a data folder that cannot be made, %s, is a one-line error',
+  async (folder) => {
+    expect(await workplace().roost('serve', '--data', folder)).toMatchObject({
+      code: 1,
+      stderr: expect.stringMatching(new RegExp(`^roost: ${folder}: .*\n$`)),
+    });
+  },
+);
+
 test('logs are JSON with a request id, and hold no nsec', async () => {
   const { call, output } = await serve(workplace({}, { ROOST_LOG_LEVEL: 'debug' }));
   const { status, bytes } = await call(`/profile-pic/${alice.nsec}`);

@@ -23,15 +23,15 @@ export function watchStores({ client, buckets = {}, queues = {} }) {
     return result;
   }
 
-  client?.middlewareStack.add(
-    (next, { commandName }) =>
-      (args) =>
-        pass(
-          `${commandName.replace('Command', '')} ${(args.input.TableName ?? Object.keys(args.input.RequestItems)[0]).replace(/.*-/, '')}`,
-          () => next(args),
-        ),
-    { step: 'initialize' },
-  );
+  if (client) {
+    const send = client.send.bind(client);
+    client.send = (command) => {
+      const table = command.input.TableName ?? Object.keys(command.input.RequestItems)[0];
+      return pass(`${command.constructor.name.replace('Command', '')} ${table.replace(/.*-/, '')}`, () =>
+        send(command),
+      );
+    };
+  }
   for (const [name, store] of [...Object.entries(buckets), ...Object.entries(queues)]) {
     for (const method of ['get', 'put', 'delete', 'send'].filter((one) => store[one])) {
       const real = store[method].bind(store);

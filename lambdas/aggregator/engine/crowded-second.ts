@@ -37,7 +37,7 @@ async function sendsMoreThan({ session }: Source, size: number): Promise<boolean
 
 /**
  * Reads a second that filled a page: alone with the highest limit, then split by kind.
- * Returns what may remain unread, or undefined if nothing does.
+ * Returns the kinds that may remain or why it could not be split, or undefined if nothing remains.
  */
 export async function readCrowdedSecond(
   source: Source,
@@ -82,9 +82,9 @@ export async function readCrowdedSecond(
       (size < SMALLEST_UNPROVEN_CAP || (await sendsMoreThan(source, source.largestPage)))
     )
       return undefined;
-    return `events of kind ${unread.slice(0, 5).join(', ')} at second ${second} fill a page, and more may remain`;
+    return `kind ${unread.join(', ')}`;
   } catch (error) {
     if (!(error instanceof RelayFailure) || error.isFinal || error instanceof NoRoom) throw error;
-    return `events at second ${second} fill a page, and more may remain (${error.message})`;
+    return error.message;
   }
 }

@@ -8,8 +8,8 @@ import type { Source } from './source.ts';
 export interface Findings {
   /** Every event of the range is in the sink. */
   done(range: Range): void;
-  /** Something could not be read, and reading goes on below it. */
-  gap(reason: string): void;
+  /** A second could not be read whole, and reading goes on below it. */
+  gap(second: number, detail: string): void;
   /** The cursor moved, whether or not that can be recorded. */
   moved(): void;
 }
@@ -102,7 +102,7 @@ class Pager {
     if (!crowd || !this.isProven || !looksCapped(this.source, crowd.size)) return;
     const reason = await readCrowdedSecond(this.source, this.base, crowd);
     if (!reason) return;
-    this.findings.gap(reason);
+    this.findings.gap(crowd.second, reason);
     this.reported = crowd.second - 1;
   }
 

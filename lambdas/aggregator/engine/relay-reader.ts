@@ -58,7 +58,7 @@ export class RelayReader {
       rejected: this.tally.rejected + total((session) => session.junkFrames),
       bytes: total((session) => session.bytesReceived),
       complete: reasons.length === 0,
-      reason: reasons.length > 0 ? oneLine(unique(reasons).join('; '), 600) : undefined,
+      reason: reasons.length > 0 ? oneLine(unique(reasons).join('; '), 2500) : undefined,
     };
   }
 

@@ -1,6 +1,7 @@
 import type { Filter } from 'nostr-tools/filter';
 import { log } from '../../shared/log.ts';
 import { KIND } from '../../shared/nostr/events.ts';
+import { oneLine } from '../../shared/text/quote.ts';
 import { resume, withRangeDone } from './checkpoints.ts';
 import { type Findings, readRange } from './pager.ts';
 import { type Range, without } from './ranges.ts';
@@ -10,6 +11,7 @@ import type { Stream } from './sink.ts';
 import { NoRoom, type Source } from './source.ts';
 
 const MAX_PASSES = 3;
+const MAX_LISTED_GAPS = 20;
 const NO_EOSE = 'it does not end its answers with EOSE, so nothing shows that they are whole';
 
 export interface StreamTask {
@@ -18,6 +20,14 @@ export interface StreamTask {
   readonly source: Source;
   readonly hasNegentropy: boolean;
   readonly moved: () => void;
+}
+
+function describeGaps(gaps: Map<number, string>): string {
+  const listed = [...gaps]
+    .slice(0, MAX_LISTED_GAPS)
+    .map(([second, detail]) => `${second} (${oneLine(detail, 40)})`);
+  const rest = gaps.size > listed.length ? ` and ${gaps.size - listed.length} more` : '';
+  return `more may remain where one second fills a page: ${listed.join(', ')}${rest}`;
 }
 
 /** Reads what the checkpoint has left of one stream. Returns the reasons for whatever may remain. */
@@ -36,10 +46,10 @@ export async function readStream(
   const save = (changed: typeof checkpoint): void =>
     sink.memory?.saveCheckpoint(url, stream, (checkpoint = changed));
   const read: Range[] = [...checkpoint.done];
-  const gaps = new Set<string>();
+  const gaps = new Map<number, string>();
   const findings: Findings = {
     moved,
-    gap: (reason) => gaps.add(reason),
+    gap: (second, detail) => gaps.set(second, detail),
     done(range) {
       read.push(range);
       save(withRangeDone(checkpoint, range, began));
@@ -73,5 +83,5 @@ export async function readStream(
   if (!(await readRange(source, { ...base, kinds: [KIND.giftWrap] }, wraps, { ...findings, done: moved })))
     throw new RelayFailure(NO_EOSE);
   save({ ...checkpoint, passFinished: true, wraps: undefined });
-  return [...gaps];
+  return gaps.size > 0 ? [describeGaps(gaps)] : [];
 }

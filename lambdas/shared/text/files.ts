@@ -25,6 +25,7 @@ export function fileError(path: string, error: unknown): InputError {
   const causes: Record<string, string> = {
     ENOENT: 'there is no such file or folder',
     EISDIR: 'it is a folder, not a file',
+    ENOTDIR: 'a file is in the way of that folder',
     EACCES: 'permission denied',
     ENOSPC: 'the disk is full',
   };
