@@ -14,7 +14,7 @@ const MAX_SVG_BYTES = MB;
 const MAX_MASTER_SIDE = 2048;
 const MAX_FRAMES = 60;
 const MAX_MOTION_SIDE = 256;
-/** A JPEG within both is no larger than a master made from it would be, or not by much. */
+/** A JPEG within both limits is kept as its own master, which spares an encoding for a little room. */
 const OWN_MASTER_BYTES = 150 * KB;
 const OWN_MASTER_PIXELS = 1024 * 1024;
 const STEP_SECONDS = 4;

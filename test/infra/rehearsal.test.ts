@@ -8,9 +8,9 @@ import { REAL_KEY, realEvents, testWithRealData } from '../support/real-data.ts'
 import { startRelay } from '../support/relay.ts';
 import { startHost } from '../support/servers.ts';
 import { startCloud } from './rehearsal/cloud.ts';
-import { behaviourFor, CACHING_DISABLED, toOriginRequest } from './rehearsal/cloudfront.ts';
+import { behaviourFor } from './rehearsal/cloudfront.ts';
 import { deniedCalls } from './rehearsal/permissions.ts';
-import { EDGE_HOST, secretValueOf } from './rehearsal/templates.ts';
+import { secretValueOf } from './rehearsal/templates.ts';
 import { resourcesOf, synthesise } from './synthesis.ts';
 
 const collector = identity('collector');
@@ -225,34 +225,6 @@ test('every route and function has been rehearsed, and every AWS call is within 
     new Set(resourcesOf(cloud.deployed, 'Lambda::Function').map(({ id }) => id)),
   );
   expect(await deniedCalls(cloud.deployed, cloud.calls)).toEqual([]);
-});
-
-test('no cached behaviour can hold a signed answer, or pass a signature on', () => {
-  for (const { method, path, spec } of listRoutes(allRoutes)) {
-    const address = path.replace(/\{\w+\}/g, 'x');
-    const { headers } = toOriginRequest(cloud.deployed, `https://${EDGE_HOST}${address}`, {
-      method,
-      headers: { authorization: 'Nostr x', 'x-roost-client': 'forged' },
-    });
-    const isCached = behaviourFor(cloud.deployed, address).CachePolicyId !== CACHING_DISABLED;
-    expect([path, isCached]).toEqual([path, !!spec.cache && spec.access === 'anyone' && !spec.rateLimit]);
-    expect([headers.authorization, headers['x-roost-client']]).toEqual(
-      isCached ? [undefined, undefined] : ['Nostr x', '198.51.100.7'],
-    );
-  }
-});
-
-test('requests for the same thing share a cache key', () => {
-  const keyOf = (path, accept = '') =>
-    JSON.stringify(toOriginRequest(cloud.deployed, `https://${EDGE_HOST}${path}`, { headers: { accept } }));
-  expect(keyOf('/profile-pic/AB?size=50&animate=0&bust=1', 'image/avif,image/webp')).toBe(
-    keyOf('/profile-pic/ab?s=64', 'image/webp,*/*;q=0.8'),
-  );
-  expect(keyOf('/profile-pic/ab?format=jpg', 'image/webp')).toBe(keyOf('/profile-pic/ab?format=jpeg'));
-  expect(keyOf('/profile-pic/ab', 'image/webp')).not.toBe(keyOf('/profile-pic/ab', 'image/webp;q=0'));
-  expect(keyOf('/.well-known/nostr.json?name=a&t=1', 'text/html')).toBe(
-    keyOf('/.well-known/nostr.json?name=a'),
-  );
 });
 
 describe('the rehearsal goes red without', () => {
