@@ -1,16 +1,17 @@
-// The only module that loads sharp. Import it with import(), so that a cache hit never pays for it.
+// The only module that loads sharp into this process. Import it with import(), so that a cache hit never pays for it.
 import sharp, { type Metadata, type Sharp } from 'sharp';
 import type { Config } from '../shared/config/schema.ts';
 import { messageOf } from '../shared/errors.ts';
 import { oneLine } from '../shared/text/quote.ts';
-import { KB, MB } from '../shared/text/size.ts';
+import { KB } from '../shared/text/size.ts';
 import { SECOND } from '../shared/time.ts';
 import { LARGEST_SIZE } from './options.ts';
 import { chooseObject, MAX_ANSWER_BYTES, type Rendition, type Wish } from './renditions.ts';
 import { type ImageType, sniffType, Unusable } from './sniffing.ts';
+import { rasteriseSvg } from './svg.ts';
 
 const MAX_PIXELS = 50_000_000;
-const MAX_SVG_BYTES = MB;
+
 const MAX_MASTER_SIDE = 2048;
 const MAX_FRAMES = 60;
 const MAX_MOTION_SIDE = 256;
@@ -42,7 +43,7 @@ function open(bytes: Buffer, pages = 1): Sharp {
   });
 }
 
-/** sharp's own timeout is checked only between tiles, and one tile of an SVG can take minutes. */
+/** sharp's own timeout is checked only between tiles, and some formats decode in one. */
 function inTime<T>(work: Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
     const timer = setTimeout(
@@ -62,7 +63,7 @@ async function makeStill(bytes: Buffer, metadata: Metadata, config: Config): Pro
   const { width, height } = metadata.autoOrient;
   const [short, long] = [Math.min(width, height), Math.max(width, height)];
   const needed = Math.max(LARGEST_SIZE / short, config.max_image_size / long);
-  const scale = Math.min(needed, MAX_MASTER_SIDE / long, metadata.format === 'svg' ? Infinity : 1);
+  const scale = Math.min(needed, MAX_MASTER_SIDE / long, 1);
   const [masterWidth, masterHeight] = [width, height].map((side) => Math.max(1, Math.round(side * scale)));
   // The cheaper kernel is a little softer, which the second reduction to a rendition hides.
   const image = open(bytes)
@@ -134,12 +135,13 @@ async function drawObjects(
 }
 
 /** Makes from a download all that the cache keeps of it. */
-export async function drawPicture(bytes: Buffer, config: Config, wish: Wish): Promise<Drawing> {
-  const type = sniffType(bytes);
-  if (type === 'svg' && bytes.length > MAX_SVG_BYTES)
-    throw new Unusable('too_large', 'An SVG picture may be at most 1 MB.');
+export async function drawPicture(download: Buffer, config: Config, wish: Wish): Promise<Drawing> {
+  const type = sniffType(download);
+  const bytes =
+    type === 'svg'
+      ? await rasteriseSvg(download, Math.max(2 * LARGEST_SIZE, config.max_image_size))
+      : download;
   try {
-    // From a buffer, librsvg has no base address and so loads no file or URL that an SVG names.
     const metadata = await inTime(sharp(bytes, { limitInputPixels: false }).metadata());
     if (metadata.width * metadata.height > MAX_PIXELS) {
       throw new Unusable(

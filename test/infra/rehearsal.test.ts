@@ -161,6 +161,19 @@ test('warming, sweeping and purging, which clears the edge by tag', async () => 
   expect(new Set(cloud.invalidations)).toEqual(new Set([`#${alice.pubkey}`, `#${bob.pubkey}`, '#pictures']));
 });
 
+test('an SVG is drawn by a process that the bundle starts', async () => {
+  const owner = identity('drawing');
+  relay.add(
+    owner.profile({
+      picture: 'data:image/svg+xml,<svg xmlns="http://www.w3.org/2000/svg" width="4" height="2"/>',
+    }),
+  );
+  expect(await describeImage((await ok(`/profile-pic/${owner.npub}`)).bytes)).toMatchObject({
+    width: 200,
+    height: 100,
+  });
+});
+
 test('the worker reports only the message that failed', async () => {
   const unlucky = identity('unlucky').pubkey;
   relay.habits.intercept = (frame, socket) => JSON.stringify(frame).includes(unlucky) && !socket.terminate();
