@@ -6,6 +6,11 @@ import { promisify } from 'node:util';
 type Callback<T> = (error: unknown, result?: T) => void;
 
 interface Store {
+  readonly db: {
+    readonly status: string;
+    get(key: string, done: Callback<unknown>): void;
+    getSync(key: string): unknown;
+  };
   getTable(name: string, ...rest: [Callback<object>] | [checkStatus: boolean, Callback<object>]): void;
   readonly lifecycleManager: { gracefulClose(): Promise<void> };
 }
@@ -15,14 +20,43 @@ interface Validations {
   checkValidations(input: unknown, types: unknown, custom: unknown, store: Store): void;
 }
 
+interface Operation {
+  readonly types: unknown;
+  readonly custom: unknown;
+  act(this: void, store: Store, input: unknown): Promise<unknown>;
+}
+
 export interface Dynalite {
-  /** One DynamoDB operation, in the JSON of the wire. */
-  call(operation: string, input: unknown): Promise<{ statusCode: number; body: unknown }>;
+  /** One DynamoDB operation, in the JSON of the wire. An error is named as the SDK would name it. */
+  call(operation: string, input: unknown): Promise<unknown>;
   close(this: void): Promise<void>;
 }
 
 const require = createRequire(import.meta.url);
 const load = <T>(path: string): T => require(`dynalite/${path}`) as T;
+
+const operations = new Map<string, Operation>();
+
+function loadOperation(operation: string): Operation {
+  const name = operation.replace(/^./, (letter) => letter.toLowerCase());
+  const act = load<(store: Store, input: unknown, done: Callback<unknown>) => void>(`actions/${name}`);
+  const loaded = { ...load<Omit<Operation, 'act'>>(`validations/${name}`), act: promisify(act) };
+  operations.set(operation, loaded);
+  return loaded;
+}
+
+/** Every write starts with a read, which costs less than handing it to another thread does. */
+function readOnThisThread({ db }: Store): void {
+  const get = db.get.bind(db);
+  db.get = (key, done): void => {
+    if (db.status !== 'open') return get(key, done);
+    try {
+      setImmediate(done, null, db.getSync(key));
+    } catch (error) {
+      setImmediate(done, error);
+    }
+  };
+}
 
 /** Roost never alters a table, so its definition is read once. One that a crash left half-created is usable too. */
 function rememberTables(store: Store): void {
@@ -41,21 +75,18 @@ export function openDynalite(path?: string): Dynalite {
   const store = load<{ create(options: object): Store }>('db').create({ path, createTableMs: 0 });
   const validations = load<Validations>('validations');
   rememberTables(store);
+  readOnThisThread(store);
   return {
     async call(operation, input) {
-      const name = operation.replace(/^./, (letter) => letter.toLowerCase());
-      const { types, custom } = load<{ types: unknown; custom: unknown }>(`validations/${name}`);
-      const act = promisify(
-        load<(store: Store, input: unknown, done: Callback<unknown>) => void>(`actions/${name}`),
-      );
+      const { types, custom, act } = operations.get(operation) ?? loadOperation(operation);
       try {
         const checked = validations.checkTypes(input, types);
         validations.checkValidations(checked, types, custom, store);
-        return { statusCode: 200, body: await act(store, checked) };
+        return await act(store, checked);
       } catch (error) {
-        const { statusCode, body } = error as { statusCode?: number; body?: unknown };
-        if (!statusCode) throw error;
-        return { statusCode, body };
+        const { body } = error as { body?: { __type: string; message?: string } };
+        if (!body) throw error;
+        throw Object.assign(new Error(body.message), { name: body.__type.split('#')[1] });
       }
     },
     close: () => store.lifecycleManager.gracefulClose(),
