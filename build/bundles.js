@@ -37,9 +37,10 @@ export async function bundleFunction(name, { entry, carries }) {
     // The SDK's ES modules can be tree-shaken, and its CommonJS cannot.
     mainFields: ['module', 'main'],
     external: ['sharp'],
-    // Both spare winston code that it would load at every cold start and never use.
+    // These spare code of winston and the SDK that every cold start would load and never use.
     define: { 'process.env.NODE_ENV': '"production"' },
     alias: {
+      '@aws-sdk/credential-provider-node': './build/lambda-credentials.js',
       'readable-stream': './build/node-streams.cjs',
       'readable-stream/lib/_stream_writable.js': './build/node-writable.cjs',
     },

@@ -70,6 +70,9 @@ export async function startAwsEndpoint(namedSecrets) {
     const [caller, , , service] = (
       url.searchParams.get('X-Amz-Credential') ?? /Credential=([^,]+)/.exec(headers.authorization)[1]
     ).split('/');
+    // A role's keys are temporary, and AWS refuses them without their token.
+    const token = url.searchParams.get('X-Amz-Security-Token') ?? headers['x-amz-security-token'];
+    if (caller !== 'local' && token !== `token-of-${caller}`) return response.writeHead(403).end();
     const operation = headers['x-amz-target']?.split('.')[1];
     const call = { method, url, operation, text: body.toString(), json: operation && JSON.parse(body) };
     if (caller !== 'local') calls.push({ caller, needs: NEEDS[service](call) });

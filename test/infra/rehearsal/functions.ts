@@ -46,6 +46,7 @@ export function functionRunner(deployed, assetFolder, endpoint) {
       AWS_REGION: REGION,
       AWS_ACCESS_KEY_ID: id,
       AWS_SECRET_ACCESS_KEY: 'none',
+      AWS_SESSION_TOKEN: `token-of-${id}`,
     };
     const offline = {
       AWS_ENDPOINT_URL: endpoint,
