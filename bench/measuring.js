@@ -66,8 +66,8 @@ export async function startServer(words, options) {
 }
 
 /** `roost serve` as it is shipped, request log included. The log is read and dropped. */
-export async function serveRoost(settings, place = workplace(settings)) {
-  const server = await startServer([ROOST, 'serve'], { cwd: place.folder });
+export async function serveRoost(settings, { place = workplace(settings), nodeFlags = [] } = {}) {
+  const server = await startServer([...nodeFlags, ROOST, 'serve'], { cwd: place.folder });
   server.child.stderr.removeAllListeners('data').resume();
   return server;
 }

@@ -1,11 +1,5 @@
-import { readFileSync, writeFileSync } from 'node:fs';
-
-/** maxRSS starts from the parent's size on Linux, so the kernel's own high-water mark is preferred. */
-function peakKb() {
-  return process.platform === 'linux'
-    ? Number(/VmHWM:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))[1])
-    : process.resourceUsage().maxRSS;
-}
+import { writeFileSync } from 'node:fs';
+import { peakKb } from '../peak-memory.js';
 
 process.on('exit', () => {
   const { user, system } = process.cpuUsage();

@@ -70,7 +70,7 @@ async function lookUpsAmong(count) {
   const place = workplace();
   const data = await openDataFolder(place.path('roost-data'));
   await seedNames(data.database.client, count).finally(data.close);
-  const { url } = await serveRoost({}, place);
+  const { url } = await serveRoost({}, { place });
   let turn = 0;
   return () =>
     timed(async () => {
