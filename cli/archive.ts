@@ -6,10 +6,10 @@ import { exportFolder, exportRemote } from './archive-export.ts';
 import { EXIT, UsageError } from './exit.ts';
 import {
   connect,
+  connectFor,
   keyArgument,
   pages,
   patiently,
-  type Remote,
   remoteCommand,
   type RemoteOptions,
 } from './remote.ts';
@@ -34,16 +34,6 @@ function describe(archive: ArchiveSummary): string {
     ['last run', outcome ?? 'none yet'],
   ]);
   return run?.relays.length ? `${facts}\n\n${relayTable(run.relays)}` : facts;
-}
-
-/** The key that was given, or the signer's own. */
-async function connectFor(
-  given: string | undefined,
-  options: RemoteOptions,
-): Promise<Remote & { params: { key: string } }> {
-  const key = given && keyArgument(given);
-  const remote = await connect(options);
-  return { ...remote, params: { key: key ?? remote.signer.pubkey } };
 }
 
 async function confirmErasure(): Promise<void> {

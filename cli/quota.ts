@@ -3,7 +3,7 @@ import type { ArchiveSummary } from '../lambdas/aggregator/routes.ts';
 import { counted } from '../lambdas/shared/text/quote.ts';
 import { formatSize, parseSize } from '../lambdas/shared/text/size.ts';
 import { argument } from './exit.ts';
-import { connect, keyArgument, remoteCommand, type RemoteOptions } from './remote.ts';
+import { connect, connectFor, keyArgument, remoteCommand, type RemoteOptions } from './remote.ts';
 import { show } from './terminal/printing.ts';
 
 export function describeUsage({ events, bytes, quota, full, mentions_stopped }: ArchiveSummary): string {
@@ -37,9 +37,8 @@ export function addQuotaCommand(program: Command): void {
   for (const [name, route, description] of readings) {
     remoteCommand(quota, `${name} [key]`, description).action(
       async (given: string | undefined, options: RemoteOptions) => {
-        const key = given && keyArgument(given);
-        const { call, signer } = await connect(options);
-        const archive = await call(route, { params: { key: key ?? signer.pubkey } });
+        const { call, params } = await connectFor(given, options);
+        const archive = await call(route, { params });
         show(options, archive, describeUsage(archive));
       },
     );

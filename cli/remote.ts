@@ -83,6 +83,16 @@ export function keyArgument(key: string): string {
   return argument('key', () => parseKey(key));
 }
 
+/** The key that was given, or the signer's own. */
+export async function connectFor(
+  given: string | undefined,
+  options: RemoteOptions,
+): Promise<Remote & { params: { key: string } }> {
+  const key = given && keyArgument(given);
+  const remote = await connect(options);
+  return { ...remote, params: { key: key ?? remote.signer.pubkey } };
+}
+
 /** For the repeatable calls of a long job, which one busy moment should not end. */
 export async function patiently<T>(call: () => Promise<T>): Promise<T> {
   for (let attempt = 1; ; attempt++) {

@@ -66,9 +66,10 @@ async function runOnce(
       pubkey,
       context,
     );
-    const complete = !stopped && relays.some((relay) => relay.complete);
+    const hasWholeRelay = relays.some((relay) => relay.complete);
+    const complete = !stopped && hasWholeRelay;
     const goesOn = stopped?.cause === 'out-of-time' && added > 0;
-    const isHealthy = relays.some((relay) => relay.complete) || goesOn || isAtQuota;
+    const isHealthy = hasWholeRelay || goesOn || isAtQuota;
     const lastRun = { ...times(), new: added, complete, reason: stopped?.reason, relays };
     await lease.release({
       requestedAt: undefined,

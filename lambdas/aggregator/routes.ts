@@ -1,5 +1,6 @@
 import * as z from 'zod';
 import type { Routes } from '../shared/http/routes.ts';
+import { HEX_KEY } from '../shared/nostr/keys.ts';
 import { keyParams, parsedString } from '../shared/nostr/schemas.ts';
 import { parseSize } from '../shared/text/size.ts';
 import { runReport } from './reports.ts';
@@ -31,10 +32,7 @@ export const archiveRoutes = {
     summary: 'List the archives, a page at a time',
     access: 'admin',
     query: z.object({
-      cursor: z
-        .string()
-        .regex(/^[0-9a-f]{64}$/)
-        .optional(),
+      cursor: z.string().regex(HEX_KEY).optional(),
     }),
     response: z.object({ archives: z.array(summary), next: z.string().optional() }),
   },

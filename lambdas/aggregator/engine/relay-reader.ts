@@ -1,5 +1,5 @@
 import { messageOf } from '../../shared/errors.ts';
-import { unique } from '../../shared/lists.ts';
+import { sum, unique } from '../../shared/lists.ts';
 import { KIND, readEvent, supersedes } from '../../shared/nostr/events.ts';
 import { hasValidSignature } from '../../shared/nostr/signatures.ts';
 import { oneLine } from '../../shared/text/quote.ts';
@@ -49,8 +49,7 @@ export class RelayReader {
             ...own.map((reason) => `${NOUNS.own}: ${reason}`),
             ...mentions.map((reason) => `${NOUNS.mentions}: ${reason}`),
           ];
-    const total = (count: (session: Session) => number): number =>
-      this.sessions.reduce((sum, session) => sum + count(session), 0);
+    const total = (count: (session: Session) => number): number => sum(this.sessions.map(count));
     return {
       url: this.url,
       events: this.tally.events,
